@@ -150,11 +150,11 @@ class OwnRay(Host):
     silence_seconds = 30.0
 
     def start(self) -> None:
-        from .ray_agent import keep_actors
+        from .ray_agent import ask_through_an_actor, keep_actors
 
         def keep(channel: Channel) -> None:
             with contextlib.closing(channel), contextlib.suppress(EOFError):
-                keep_actors(channel)
+                keep_actors(channel, ask_through_an_actor())
 
         self.channel, theirs = map(Channel, Pipe())
         self._agent = threading.Thread(target=keep, args=[theirs], name="sweep-agent", daemon=True)
@@ -162,7 +162,7 @@ class OwnRay(Host):
 
     def stop(self, dead: bool = False) -> str:
         self.channel.send(Message("close", content=not dead))
-        self._agent.join(1)
+        self._agent.join(5)
         self.channel.close()
         if dead:
             # While connected to a dead head, Ray would soon end this whole process.

@@ -14,20 +14,23 @@ import shutil
 import sys
 import threading
 import time
-from concurrent.futures import Future
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
 import psutil
 import ray
 from ray.exceptions import AuthenticationError, RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from .actor import actor_class
-from .addresses import reach
 from .channel import Channel, Message
 from .sessions import end_session
 
 _SURVEY_SECONDS = 2.0
+AskHead = Callable[..., Future[Any]]
+"""Calls a function of Ray that waits for the head node, with the given arguments."""
 
 
 def serve(connection: Connection, driver: int, address: str, cores: int, folder: str) -> None:
@@ -74,7 +77,7 @@ def serve(connection: Connection, driver: int, address: str, cores: int, folder:
             return
         # A private Ray cannot gain a larger node, so a batch that needs more memory runs alone.
         most_memory = ray.cluster_resources().get("memory") if folder else None
-        keep_actors(channel, most_memory)
+        keep_actors(channel, ask_directly, most_memory)
     except EOFError:
         leave("the driver has gone")
     except Exception as error:
@@ -97,26 +100,26 @@ def _join(address: str) -> str | None:
     return None
 
 
-def keep_actors(channel: Channel, most_memory: float | None = None) -> None:
+def keep_actors(channel: Channel, ask: AskHead, most_memory: float | None = None) -> None:
     """Carry out the driver's commands until ``close``, on the Ray that this process has joined."""
     remote: Any = ray.remote(num_cpus=1, max_restarts=0)(actor_class())
     actors: dict[int, Any] = {}
     closed = threading.Event()
-    threading.Thread(target=_survey, args=(channel, closed), daemon=True).start()
+    survey = threading.Thread(target=_survey, args=(channel, ask, closed), daemon=True)
+    survey.start()
     try:
         while True:
             for kind, number, content in channel.receive(None):
                 if kind == "close":
                     # Actors die only with their process, so one that keeps running must kill them.
-                    for actor in actors.values() if content else ():
-                        ray.kill(actor)
+                    wait([ask(ray.kill, actor) for actor in actors.values() if content], timeout=1)
                     return
                 if kind == "start":
                     memory = int(min(content, most_memory or content))
                     # The second thread takes `hurry` while the first works.
                     actors[number] = remote.options(memory=memory, max_concurrency=2).remote()
                 elif kind == "stop":
-                    ray.kill(actors.pop(number))
+                    ask(ray.kill, actors.pop(number))
                 elif kind == "hurry":
                     actors[number].hurry.remote()
                 else:
@@ -125,6 +128,31 @@ def keep_actors(channel: Channel, most_memory: float | None = None) -> None:
                     call.add_done_callback(functools.partial(_pass_on, channel, number))
     finally:
         closed.set()
+        survey.join(1)
+
+
+def ask_directly(request: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """Make a request of the head node from this process."""
+    answer: Future[Any] = Future()
+    answer.set_result(request(*arguments))
+    return answer
+
+
+def ask_through_an_actor() -> AskHead:
+    """A way to make requests of the head node that this process survives.
+
+    A request to a dead head never returns. Ray then kills the process that made it, even after
+    ``ray.shutdown``.
+    """
+
+    class Proxy:
+        def call(self, request: Callable[..., Any], *arguments: Any) -> Any:
+            return request(*arguments)
+
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+    remote: Any = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Proxy)
+    proxy = remote.options(scheduling_strategy=here).remote()
+    return lambda *request: proxy.call.remote(*request).future()
 
 
 def _pass_on(channel: Channel, number: int, call: Future[Any]) -> None:
@@ -136,17 +164,19 @@ def _pass_on(channel: Channel, number: int, call: Future[Any]) -> None:
         channel.send(Message("died", number, str(error)))
 
 
-def _survey(channel: Channel, closed: threading.Event) -> None:
+def _survey(channel: Channel, ask: AskHead, closed: threading.Event) -> None:
     """Report the number of cores regularly. The driver also uses this as a heartbeat."""
-    context = ray.get_runtime_context()
-    own, head = context.get_node_id(), context.gcs_address
-    while not closed.is_set():
-        with contextlib.suppress(Exception):
-            # A request to a dead head never returns, and Ray would then kill this process.
-            reach(head)
-            nodes = ray.nodes()
-            if any(node["NodeID"] == own and not node["Alive"] for node in nodes):
-                channel.send(Message("lost", content="this machine's node has died"))
+    own = ray.get_runtime_context().get_node_id()
+
+    def report(answer: Future[Any]) -> None:
+        nodes = [] if answer.exception() else answer.result()
+        if any(node["NodeID"] == own and not node["Alive"] for node in nodes):
+            channel.send(Message("lost", content="this machine's node has died"))
+        if nodes:
             cores = sum(node["Resources"].get("CPU", 0) for node in nodes if node["Alive"])
             channel.send(Message("cores", content=int(cores)))
+
+    while not closed.is_set():
+        with contextlib.suppress(Exception):
+            ask(ray.nodes).add_done_callback(report)
         closed.wait(_SURVEY_SECONDS)

@@ -6,6 +6,7 @@ import secrets
 import shlex
 import socket
 import sys
+import time
 
 import pytest
 from running.processes import COMMAND, Python, assert_same, fragile, quiet_environment, status
@@ -200,6 +201,10 @@ def test_the_death_of_the_head_is_an_error_that_the_caller_survives(cluster, tmp
             scripts[name] = stack.enter_context(Python(*arguments, env=cluster.env | env))
         for name, script in scripts.items():
             script.until(lambda name=name: status(tmp_path / name)["done"], "a cell is done")
+        # The head first hangs for longer than a heartbeat, so that it dies with a request open.
+        for process in cluster.head.family():
+            process.suspend()
+        time.sleep(2.5)
         cluster.head.kill()
         for name, script in scripts.items():
             assert script.wait() == 0, script.said
