@@ -201,6 +201,13 @@ def fitted_unequal(rng):
     return System(model, 2, _load(rng, 0.7, 0.85), _closely, settings, ("best",))
 
 
+def fitted_speeds(rng):
+    """An exchangeable policy whose servers differ."""
+    fast = _real(rng, 1.1, 1.4)
+    model = f"supermarket(d={_whole(rng, 2, 3)}, speeds=[{fast}, {2 - fast:.2f}])"
+    return System(model, 2, _load(rng, 0.55, 0.7), _closely, {"precision": "0.02%"}, ("best",))
+
+
 def six_digits(rng):
     """At this precision the states that a fit has not seen matter. One seed is the hard case."""
     model = f"supermarket(d={_whole(rng, 3, 5)})"
@@ -240,6 +247,7 @@ KINDS = {
     to_a_precision: 2,
     fitted: 2,
     fitted_unequal: 1,
+    fitted_speeds: 1,
     six_digits: 1,
     losing_jobs: 2,
     sharing: 1,

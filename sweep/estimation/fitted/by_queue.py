@@ -14,6 +14,7 @@ from ...engines.record import HEADER
 from ...model.code import reads
 from .jumps import Jumps, Unfit
 from .neighbourhoods import Graph, add_local_terms, graph_of
+from .short_queues import add_short_queue_terms, short_queue_features
 
 Self = step = changed = UNBOUND
 WRITES: bool = UNBOUND
@@ -73,7 +74,8 @@ class FromStep:
 
     def read(self, rows: Int32s, repeats: Floats | None = None) -> Iterator[Jumps]:
         summed, weights = repeats is not None, np.ones(len(rows)) if repeats is None else repeats
-        N, state, size = len(self._servers.speeds), self._servers.first_state, self._graph.size
+        N, state = len(self._servers.speeds), self._servers.first_state
+        size = self._graph.size or short_queue_features(N)
         depth = int(rows[:, HEADER:].max()) + 1
         by_level = np.zeros((len(rows), 3, self._classes, depth + 1))
         scratch = Scratch(
@@ -121,7 +123,10 @@ def _describe(
             for level in range(own.shape[2] - 2, 0, -1):
                 own[_COUNTS, each, level] += own[_COUNTS, each, level + 1]
         row = sample if len(local) else rows[sample, 0] + 0
-        add_local_terms(graph, lengths, rates, local[sample : sample + 1], generator[row])
+        if graph.size:
+            add_local_terms(graph, lengths, rates, local[sample : sample + 1], generator[row])
+        else:
+            add_short_queue_terms(lengths, rates, own, local[sample : sample + 1], generator[row])
 
 
 def _find_arrivals(

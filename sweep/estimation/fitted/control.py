@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Int32s, padded
+from ...arrays import Floats, Int32s, Words, padded
 from ...engines.base import Engine
 from ...engines.per_queue.engine import PerQueueEngine
 from ...engines.record import HEADER, MOST_CLASSES, Record
@@ -198,9 +198,13 @@ class Control:
 
 def _distinct(rows: Int32s) -> tuple[Int32s, Floats]:
     """The different samples in order of their batch, and how often each occurs."""
-    factors = np.random.default_rng(0).integers(2**64, size=rows.shape[1], dtype=np.uint64)
-    keys = rows.astype(np.uint64) @ factors >> np.uint64(8)
+    keys = rows.astype(np.uint64) @ _hash_factors(rows.shape[1]) >> np.uint64(8)
     keys |= rows[:, 0].astype(np.uint64) << np.uint64(56)
     order = np.argsort(keys)
     starts = np.flatnonzero(np.diff(keys[order], prepend=~keys[order[:1]]))
     return rows[order[starts]], np.diff(starts, append=len(rows)).astype(float)
+
+
+@functools.cache
+def _hash_factors(count: int) -> Words:
+    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)

@@ -29,7 +29,7 @@ class Jumps(NamedTuple):
     rates: Floats
     """(jump, sample)"""
     local: Floats | None = None
-    """(sample, feature): the features of a graph's neighbourhoods."""
+    """(sample, feature): the features of a graph's neighbourhoods, or of the short queues."""
     local_generator: Floats | None = None
     """The generator on those, or its sum over each batch."""
 
