@@ -19,7 +19,7 @@ from .record import Record
 Arrays = TypeVar("Arrays")
 
 
-@dataclass
+@dataclass(eq=False)
 class RunState:
     """One run in progress. ``data`` is all that is needed to continue, so it is the checkpoint."""
 

@@ -79,6 +79,18 @@ class Uniformised(Engine):
             self._wants_alone = True
             self.prepare(run.N, run.lam)
 
+    def _for_lanes(
+        self, runs: Sequence[RunState], alone: Kernel, cost_alone: float, least_events: int = 0
+    ) -> list[RunState]:
+        """The runs to advance in lanes. Without the kernel ``alone``, that is all of them.
+
+        ``cost_alone`` is the time of an event of one run alone, as a share of a step of all lanes.
+        """
+        if not (self._wants_alone or alone.was_cached):
+            return list(runs)
+        long = [run for run in runs if self.remaining(run) >= least_events]
+        return long if len(long) * cost_alone > 1 else []
+
     @contextlib.contextmanager
     def _timed(self, cost_alone: float) -> Iterator[None]:
         """Time a call in lanes, which would take ``cost_alone`` times as long without them."""

@@ -138,10 +138,10 @@ class OccupancyEngine(Uniformised):
         for first in range(0, len(runs), width):
             group = runs[first : first + width]
             depth = max(np.count_nonzero(run.data["counts"]) for run in group) + 2
-            cost_alone = len(group) * _ALONE / (_STEP + _LEVEL * depth)
-            has_alone = self._wants_alone or self._bind(kernel.burst_alone, 1).was_cached
-            if (cost_alone > 1 or not has_alone) and (compiled := self._together(width)):
-                with self._timed(cost_alone):
+            cost_alone = _ALONE / (_STEP + _LEVEL * depth)
+            together = self._for_lanes(group, self._bind(kernel.burst_alone, 1), cost_alone)
+            if together and (compiled := self._together(width)):
+                with self._timed(len(group) * cost_alone):
                     self._run(compiled, group, width, events)
             else:
                 for run in group:

@@ -105,16 +105,13 @@ class PerQueueEngine(Uniformised):
 
     def advance(self, runs: Sequence[RunState], events: int) -> None:
         for N in {run.N for run in runs}:
-            layout, group = self.layout(N), [run for run in runs if run.N == N]
-            together = [run for run in group if self.remaining(run) >= _LEAST_EVENTS]
-            alone = [run for run in group if self.remaining(run) < _LEAST_EVENTS]
-            cost_alone = len(together) * self._seconds_alone(N) / _STEP
-            if layout.together and not (self._wants_alone or layout.run.was_cached):
-                together, alone = group, []
-            elif not (layout.together and cost_alone > 1):
-                together, alone = [], group
-            if together and layout.together:
-                with self._timed(cost_alone):
+            layout, alone = self.layout(N), [run for run in runs if run.N == N]
+            cost_alone = self._seconds_alone(N) / _STEP
+            if layout.together and (
+                together := self._for_lanes(alone, layout.run, cost_alone, _LEAST_EVENTS)
+            ):
+                alone = [run for run in alone if run not in together]
+                with self._timed(len(together) * cost_alone):
                     self._run_together(layout.together, together, events)
             for run in alone:
                 self._run_alone(run, events)
