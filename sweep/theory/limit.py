@@ -9,6 +9,7 @@ from ..display import displayed
 from ..dynamics.record import dynamics_of
 from ..errors import Unsupported
 from ..model.base import Model
+from ..model.cached import cached_theory
 from ..model.registry import load_model
 from ..numerals import read_load
 from .equilibrium import fixed_point, log_tail
@@ -83,11 +84,9 @@ def limit(model: str | Model, lam: float) -> Limit:
             raise
         name, tail = known
         return Limit(float(tail[1:].sum()), tail, approximation=name, note=str(error))
-    dynamics, rest, observables = (
-        dynamics_of(model),
-        fixed_point(solved, lam),
-        _terms(found.observables),
-    )
+    dynamics, rest = dynamics_of(model), fixed_point(solved, lam)
+    first = next(iter(found.observables.values()))
+    observables = _terms(found.observables, first)
     main, is_tail = next(iter(observables.values())), dynamics.has_tail
     levels, logs = rest.x, None
     if dynamics.has_types:
@@ -107,17 +106,17 @@ def limit(model: str | Model, lam: float) -> Limit:
         observables=observables,
         note="; ".join(filter(None, [several_states(model, lam), found.note, bound])) or None,
         stable_states=states if len(states := _observed_states(model, lam)) > 1 else None,
-        metrics=_terms(metrics) or None,
+        metrics=_terms(metrics, first) or None,
         capacity=model.load_limit(None) if slow else None,
     )
 
 
-def _terms(observed: dict[str, Observed]) -> dict[str, dict[str, float | None]]:
+def _terms(observed: dict[str, Observed], main: Observed) -> dict[str, dict[str, float | None]]:
     return {
         name: {
             "limit": float(each.limit),
-            "first_order": _number(each.first_order),
-            "second_order": _number(each.second_order),
+            "first_order": _term(each.first_order, each.limit, main.first_order),
+            "second_order": _term(each.second_order, each.limit, main.second_order),
             "n_times_variance": _number(each.variance),
         }
         for name, each in observed.items()
@@ -136,6 +135,7 @@ def several_states(model: Model, lam: float) -> str | None:
     )
 
 
+@cached_theory(maxsize=256)
 def _observed_states(model: Model, lam: float) -> list[dict[str, float]]:
     model = steady_theory(model, lam).solved
     each = (
@@ -152,6 +152,12 @@ def approximate(model: Model, lam: float) -> tuple[str, Array] | None:
     model.check_load(None, lam)
     known = model.approximation(lam)
     return None if known is None else (known[0], np.array(known[1], dtype=float))
+
+
+def _term(value: Array | None, limit: Array, main: Array | None) -> float | None:
+    """A correction, or 0 if it is only a rounding error of the ``main`` observable's correction."""
+    rounding = 1e-14 * abs(limit) * max(abs(_number(main) or 0), 1)
+    return 0.0 if value is not None and abs(value) < rounding else _number(value)
 
 
 def _number(value: Array | None) -> float | None:

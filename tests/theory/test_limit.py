@@ -59,3 +59,12 @@ def test_a_population_has_its_own_observables():
     assert (found.observables["infected"]["limit"], found.first_order) == pytest.approx(
         (0.75, -1 / 3)
     )
+
+
+@pytest.mark.parametrize(("label", "lam"), [("memory", 0.9), ("supermarket", 0.99)])
+def test_a_term_that_is_zero_shows_no_rounding_error(label, lam):
+    """Without losses, the utilisation is lam at every N."""
+    found = sweep.limit(label, lam).metrics
+    assert found["utilization"]["first_order"] == 0
+    assert not found["utilization"]["second_order"]
+    assert found["mean_sojourn"]["first_order"] > 1
