@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.analysis import remarks, variables
 from sweep.analysis.compare import compare
-from sweep.analysis.convergence import convergence
+from sweep.analysis.convergence import power_laws
 from sweep.analysis.rounding import rounded
 from sweep.analysis.summary import summarize
 from sweep.analysis.units import common_unit
@@ -68,7 +68,7 @@ def errors(ds: xr.Dataset, metric: str, kind: str) -> xr.Dataset:
     table["upper_bound"] = (table["estimate"] + table["half_width"]).where(unresolved)
     for name in ("estimate", "half_width"):
         table[name] = table[name].where(~unresolved)
-    fit = convergence(ds, metric).sel(error=kind, drop=True)
+    fit = power_laws(ds, metric, [kind]).sel(error=kind, drop=True)
     N = table["N"].astype(float)
     within = (fit["first_N"] <= N) & (fit["last_N"] >= N)
     table["fit"] = (abs(fit["constant"]) * N ** fit["exponent"]).where(within)

@@ -23,13 +23,19 @@ def remember(ds: xr.Dataset, names: Iterable[Hashable]) -> xr.Dataset:
 def edited(ds: xr.Dataset, name: str) -> bool | None:
     """Whether any value of the variable differs from the stored one, or None if unknown."""
     try:
-        then = ds.encoding[_KEY][name]
-        same = all(then.get_index(dim).equals(ds.indexes.get(dim)) for dim in then.dims)
-        then = (then if same else then.sel({dim: ds[dim].values for dim in then.dims})).variable
+        sums = ds.encoding[_KEY]
+        then = sums.variables[name]
+        if not all(_same_labels(sums, ds, dim) for dim in then.dims):
+            then = sums[name].sel({dim: ds[dim].values for dim in then.dims}).variable
     except KeyError:
         return None
     now = ds.variables[name].astype(float, copy=False)
     return bool(((_checksums(now) != then) & now.notnull()).any())
+
+
+def _same_labels(one: xr.Dataset, other: xr.Dataset, dim: Hashable) -> bool:
+    ours, theirs = one.variables.get(dim), other.variables.get(dim)
+    return ours is not None and theirs is not None and np.array_equal(ours.data, theirs.data)
 
 
 def _checksums(variable: xr.Variable) -> xr.Variable:

@@ -1,5 +1,6 @@
 """How fast the finite system approaches its large-N limit."""
 
+from collections.abc import Collection
 from typing import Any, cast
 
 import numpy as np
@@ -55,6 +56,17 @@ def convergence(
     >>> round(fit["exponent"].sel(error="bias").item())
     -1
     """
+    return power_laws(ds, metric, ("mean square", "bias"), estimator, min_N)
+
+
+def power_laws(
+    ds: xr.Dataset,
+    metric: str | None,
+    errors: Collection[str],
+    estimator: str = "best",
+    min_N: int = 1,
+) -> xr.Dataset:
+    """As ``convergence``, for only some kinds of error."""
     ds = variables.with_all_dimensions(ds)
     ds = ds.isel(N=ds["N"].values >= read_servers(min_N))
     if ds.sizes["N"] < 2:
@@ -66,10 +78,11 @@ def convergence(
     ds = variables.without_stale(variables.without_stale(ds, metric), "squared_error")
     limit, refined = (variables.theory(ds, metric, kind) for kind in ("limit", "refined"))
     fits = {}
-    if "squared_error" in ds and (limit is None or set(limit.dims) <= set(ds["status"].dims)):
+    is_scalar = limit is None or set(limit.dims) <= set(ds["status"].dims)
+    if "mean square" in errors and "squared_error" in ds and is_scalar:
         expected = variables.theory(ds, "squared_error", "limit")
         fits["mean square"] = _fit(ds, samples.sample(ds, "squared_error", estimator), 0, expected)
-    if limit is not None:
+    if "bias" in errors and limit is not None:
         expected = None if refined is None else refined - limit
         fits["bias"] = _fit(ds, samples.sample(ds, metric, estimator), limit, expected)
     if not fits:

@@ -1,11 +1,14 @@
 """The 95% confidence interval for a mean over ``seed``. NaN marks a missing value."""
 
-from typing import cast
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from ..arrays import Floats, Ints
 from ..estimation.skew import widening
 
 CELL_FREEDOM = 31
@@ -14,26 +17,30 @@ CELL_FREEDOM = 31
 _UPPER = 0.975
 
 
+def count(values: xr.Variable) -> xr.Variable:
+    """The number of seeds that have a value."""
+    return _over_seeds(values, _count)
+
+
 def mean(values: xr.Variable) -> xr.Variable:
     """The mean over the seeds that have a value."""
-    with np.errstate(invalid="ignore"):
-        return values.sum("seed") / values.count("seed")
+    return _over_seeds(values, _mean)
 
 
 def error_between(values: xr.Variable) -> xr.Variable:
     """The standard error of the mean, from the spread of the seeds. NaN with fewer than two."""
-    count = values.count("seed")
-    spread = root_sum_of_squares(values - mean(values))
-    return cast(xr.Variable, spread.where(count > 1) / (count * (count - 1)) ** 0.5)
+
+    def error(x: Floats) -> Floats:
+        spread, seeds = _root_sum_of_squares(x - _mean(x)[..., None]), _count(x)
+        return np.where(seeds > 1, spread, np.nan) / (seeds * (seeds - 1)) ** 0.5
+
+    return _over_seeds(values, error)
 
 
 def error_within(values: xr.Variable, errors: xr.Variable) -> xr.Variable:
     """The standard error of the mean, from the errors within cells. NaN unless each has one."""
-    count = values.count("seed")
-    errors = errors.where(values.notnull())
-    return cast(
-        xr.Variable, root_sum_of_squares(errors).where(errors.count("seed") == count) / count
-    )
+    seeds, errors = count(values), errors.where(values.notnull())
+    return cast(xr.Variable, root_sum_of_squares(errors).where(count(errors) == seeds) / seeds)
 
 
 def half_width(
@@ -46,17 +53,18 @@ def half_width(
 
     With one seed, and where ``pooled`` is true, it comes from the standard errors within cells.
     """
-    count = values.count("seed")
-    between = quantile(count - 1) * error_between(values)
-    within = quantile(CELL_FREEDOM * count) * error_within(values, errors)
-    width: xr.Variable = within.where(pooled | (count == 1)).fillna(between) * widening(skew)
+    seeds = count(values)
+    width: xr.Variable = quantile(seeds - 1) * error_between(values)
+    if (from_within := pooled | (seeds == 1)).any():
+        within = quantile(CELL_FREEDOM * seeds) * error_within(values, errors)
+        width = within.where(from_within).fillna(width)
+    width = width * widening(skew)
     return width
 
 
 def root_sum_of_squares(values: xr.Variable) -> xr.Variable:
     """The root sum of squares over seeds, scaled so that values like 1e-200 do not underflow."""
-    scale = abs(values).max("seed")
-    return scale * ((values / scale) ** 2).sum("seed") ** 0.5
+    return _over_seeds(values, _root_sum_of_squares)
 
 
 def quantile(freedom: xr.Variable) -> xr.Variable:
@@ -64,3 +72,23 @@ def quantile(freedom: xr.Variable) -> xr.Variable:
     distinct, places = np.unique(freedom.values, return_inverse=True)
     table = stdtrit(np.where(distinct > 0, distinct, np.nan), _UPPER)
     return freedom.copy(data=table[places].reshape(freedom.shape))
+
+
+def _over_seeds(values: xr.Variable, reduce: Callable[[Floats], NDArray[Any]]) -> xr.Variable:
+    """Reduce in plain NumPy. On a small store, most of xarray's time goes into its own checks."""
+    seed_last = np.moveaxis(np.asarray(values.data, float), values.get_axis_num("seed"), -1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return xr.Variable([dim for dim in values.dims if dim != "seed"], reduce(seed_last))
+
+
+def _count(x: Floats) -> Ints:
+    return np.asarray((~np.isnan(x)).sum(axis=-1))
+
+
+def _mean(x: Floats) -> Floats:
+    return np.asarray(np.nansum(x, axis=-1) / _count(x))
+
+
+def _root_sum_of_squares(x: Floats) -> Floats:
+    scale = np.fmax.reduce(abs(x), axis=-1, keepdims=True)
+    return np.asarray(scale[..., 0] * np.nansum((x / scale) ** 2, axis=-1) ** 0.5)

@@ -93,6 +93,8 @@ def without_stale(ds: xr.Dataset, metric: str) -> xr.Dataset:
     law = ladder_name(metric), f"{ladder_name(metric)}_cv", *named_quantiles(metric)
     beside += [name for name in (LOG + metric, *law) if name in ds]
     stale = [name for name in beside if bool(edited(ds, name)) != changed]
+    if not stale:
+        return ds
     # Theory is blanked and not dropped, so that a summary keeps its variables.
     blank = {name: ds[name] * np.nan for name in stale if "seed" not in ds[name].dims}
     return ds.drop_vars(stale).assign(blank)
@@ -114,7 +116,10 @@ def finished(ds: xr.Dataset, name: str) -> xr.Variable:
     done = in_state(ds, DONE)
     if name not in ds:
         return xr.Variable(done.dims, np.broadcast_to(np.nan, done.shape))
-    return cast(xr.Variable, ds.variables[name].astype(float, copy=False).where(done))
+    values = ds.variables[name].to_base_variable()
+    if done.data.all() and set(done.dims) <= set(values.dims):
+        return xr.Variable(values.dims, np.asarray(values.data, float))
+    return cast(xr.Variable, values.astype(float, copy=False).where(done))
 
 
 def in_state(ds: xr.Dataset, status: int) -> xr.Variable:
