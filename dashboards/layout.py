@@ -16,7 +16,7 @@ _SMALL_BELOW = 340
 _SIDE_BY_SIDE_FROM = 440
 _Y_AXIS = 45
 _SYMBOL = 30
-_CURVES_LEGEND = 150
+_CURVES_LEGEND, _BETWEEN_LEGENDS = 142, 32
 # The mean width of a letter, as a share of the font's size.
 _LETTER = 0.52
 _SMALL_TYPE = {
@@ -79,7 +79,9 @@ def _fit_legend(spec: Spec, width: int) -> None:
     if width < _SIDE_BY_SIDE_FROM:
         legend["layout"] = {"bottom": {"direction": "vertical", "margin": 2}}
     elif any("strokeDash" in layer["encoding"] for layer in spec["layer"]):
-        room -= _CURVES_LEGEND
+        # A reader's font may be wider than the one with which an SVG was laid out.
+        legend["layout"] = {"bottom": {"margin": _BETWEEN_LEGENDS}}
+        room -= _CURVES_LEGEND + _BETWEEN_LEGENDS
     (letters,) = (each for each in spec["params"] if each["name"] == "letters")
     letters["value"] = _letters(room, legend["labelFontSize"])
 
