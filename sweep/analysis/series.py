@@ -41,6 +41,10 @@ def stored(ds: xr.Dataset, name: str) -> Series:
     """A stored variable in the finished cells, with its standard errors and bias bound."""
     values = finished(ds, name)
     errors, bias = finished(ds, f"{name}_se"), finished(ds, f"{name}_bias")
+    if bias.notnull().any():
+        # A cell without a bound has no bias, unless it was written before bounds were stored.
+        unbiased = bias.isnull() & values.notnull() & finished(ds, "relaxation_time").notnull()
+        bias = bias.where(~unbiased, 0)
     return Series(values, errors, mean(bias).fillna(0))
 
 

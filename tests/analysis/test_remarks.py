@@ -102,6 +102,15 @@ def test_a_truncations_bias_is_inside_the_interval_or_marked():
     assert names(summarize(ds.drop_vars("relaxation_time"))) == {"truncated"}
 
 
+def test_one_seeds_bias_counts_for_its_share_unless_the_others_are_too_old_to_have_a_bound():
+    ds = steady(mean_queue_cv=2.9997, mean_queue_cv_se=1e-9).isel(lam=slice(20))
+    first = ds.seed == ds.seed[0]
+    ds = ds.assign(mean_queue_cv_bias=(0 * ds.mean_queue + 3.1e-4).where(first))
+    np.testing.assert_allclose(summarize(ds).half_width, 3.1e-4 / ds.sizes["seed"])
+    older = ds.assign(relaxation_time=ds.relaxation_time.where(first))
+    np.testing.assert_allclose(summarize(older).half_width, 3.1e-4)
+
+
 @pytest.mark.parametrize(
     ("service", "horizon", "name"),
     [
