@@ -76,11 +76,12 @@ def text_lines(text: str | list[str]) -> list[str]:
 
 def _fit_legend(spec: Spec, width: int) -> None:
     legend, room = spec["config"]["legend"], width - _SYMBOL / 2
+    # Vega-Lite's schema, which a notebook checks, takes a layout only as an expression.
     if width < _SIDE_BY_SIDE_FROM:
-        legend["layout"] = {"bottom": {"direction": "vertical", "margin": 2}}
+        legend["layout"] = {"expr": "{bottom: {direction: 'vertical', margin: 2}}"}
     elif any("strokeDash" in layer["encoding"] for layer in spec["layer"]):
         # A reader's font may be wider than the one with which an SVG was laid out.
-        legend["layout"] = {"bottom": {"margin": _BETWEEN_LEGENDS}}
+        legend["layout"] = {"expr": f"{{bottom: {{margin: {_BETWEEN_LEGENDS}}}}}"}
         room -= _CURVES_LEGEND + _BETWEEN_LEGENDS
     (letters,) = (each for each in spec["params"] if each["name"] == "letters")
     letters["value"] = _letters(room, legend["labelFontSize"])

@@ -135,6 +135,7 @@ def test_every_view_is_valid_and_draws_its_labels(steady, transient, overflow, t
             assert label in "".join(ElementTree.parse(path).getroot().itertext()), view
     for view in ("size", "cells", "provenance"):
         figure(steady, view).to_dict(validate=True)
+    figure(steady, width=250).to_dict(validate=True)
 
 
 def test_a_lone_value_labels_its_axis(steady, tmp_path):
