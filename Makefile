@@ -26,6 +26,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python benchmarks/report.py
 
 validate: .venv/installed-test
+	$(BIN)/pytest -n 2 --dist loadfile -m long
 	$(BIN)/python validation/report.py
 
 docs: .venv/installed-docs

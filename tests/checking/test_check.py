@@ -72,11 +72,11 @@ def first_fault(model, **options):
     [
         "supermarket(d=2)",
         "supermarket(d=3, replace=false, service=deterministic)",
-        "memory(d=2)",
+        pytest.param("memory(d=2)", marks=pytest.mark.long),
         "local_choice(choice=0.7)",
         "weighted_jsq(rates=[1.5, 0.5], weights=[3, 1])",
-        "jiq",
-        "round_robin",
+        pytest.param("jiq", marks=pytest.mark.long),
+        pytest.param("round_robin", marks=pytest.mark.long),
     ],
 )
 def test_every_built_in_passes(label):

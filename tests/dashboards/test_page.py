@@ -78,7 +78,7 @@ def texts(page, view):
     return card(page, view).locator("svg text").all_text_contents()
 
 
-@pytest.mark.parametrize("how", ["served", "exported"])
+@pytest.mark.parametrize("how", ["served", pytest.param("exported", marks=pytest.mark.long)])
 def test_the_controls_and_every_steady_view(visit, steady, how):
     page = visit(steady, how)
     assert page.inner_text("#progress") == "108 of 108 cells done"
@@ -230,6 +230,7 @@ def test_markup_stays_text(visit, tmp_path, how):
     assert page.evaluate("[window.ran, document.images.length]") == [None, 0]
 
 
+@pytest.mark.long
 def test_an_export_that_cannot_hold_everything_says_so(visit, tmp_path, monkeypatch):
     module = importlib.import_module("sweep.dashboards.export")
     monkeypatch.setattr(module, "_MOST_BYTES", 1_080_000)

@@ -88,6 +88,7 @@ sys.stdout.buffer.write(pickle.dumps((results, code)))
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="it reads x86 assembly")
+@pytest.mark.long
 def test_a_generic_cpu_has_vector_code_and_the_same_results(tmp_path):
     settings = {
         "NUMBA_CPU_NAME": "generic",

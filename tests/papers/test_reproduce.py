@@ -69,7 +69,10 @@ def tiny(monkeypatch):
 
 
 @pytest.mark.usefixtures("tiny")
-@pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.long] * (name == "ridder-shwartz")) for name in PAPERS],
+)
 def test_a_paper_holds_and_can_fail(name, tmp_path, monkeypatch):
     render = files.rendered
     # Drawing each figure once is enough.

@@ -82,6 +82,7 @@ json.dump(bundles, open("demand.json", "w"))
 """
 
 
+@pytest.mark.long
 def test_a_sweep_outlives_one_node_and_goes_on_with_one_that_joins(cluster, tmp_path):
     user, store = tmp_path / "user", tmp_path / "store"
     user.mkdir()
@@ -111,6 +112,7 @@ def test_a_sweep_outlives_one_node_and_goes_on_with_one_that_joins(cluster, tmp_
         assert all(address.is_loopback for address in set.union(*node.addresses()))
 
 
+@pytest.mark.long
 def test_a_submitted_job_runs_but_not_into_a_folder_that_would_vanish(cluster, tmp_path):
     cluster.some_worker()
     user, store = tmp_path / "user", tmp_path / "store"
