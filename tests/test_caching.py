@@ -136,3 +136,9 @@ def test_each_kind_of_system_is_compiled_before_the_cells():
     work = Workload.of(plan, np.ones((5, 1, 1, 1), bool))
     systems = [plan.models[m].queueing_system for m, _, _ in work.examples()]
     assert sorted(sorted(system.features) for system in systems) == [[], ["buffer"], ["service"]]
+
+
+def test_sizes_that_need_different_kernels_are_each_compiled_before_the_cells():
+    plan = make_plan(model="local_choice", N=[5, 10, 5000, 9000], lam=0.5, seeds=1)
+    work = Workload.of(plan, np.ones((1, 4, 1, 1), bool))
+    assert [N for _, N, _ in work.examples()] == [5, 5000]

@@ -44,15 +44,19 @@ class Workload:
         return int(self.todo.sum())
 
     def examples(self) -> Iterator[tuple[int, int, float]]:
-        """Yield (model index, N, lam): the smallest point of each class in each kind of system."""
-        seen = set()
-        for m, model in enumerate(self.plan.models):
-            points = np.argwhere(self.todo[m].any(axis=-1))
-            policy = dynamics_of(model).policy
-            kind = type(model), policy and frozenset(policy.queueing_system.features)
-            if len(points) and kind not in seen:
-                seen.add(kind)
-                yield m, self.plan.N[points[0, 0]], self.plan.lam[points[0, 1]]
+        """Yield (model index, N, lam): the smallest point that needs each compiled kernel.
+
+        A kernel serves one class in one kind of system, either in lanes or for single runs.
+        """
+        plan, seen = self.plan, set()
+        for m, model in enumerate(plan.models):
+            lacking, policy = self.todo[m].any(axis=-1), dynamics_of(model).policy
+            features = policy and frozenset(policy.queueing_system.features)
+            for i in np.flatnonzero(lacking.any(axis=1)).tolist():
+                kind = type(model), features, plan.measure.width(model, plan.N[i])
+                if kind not in seen:
+                    seen.add(kind)
+                    yield m, plan.N[i], plan.lam[lacking[i].argmax()]
 
 
 def job_seconds(seconds: NDArray[np.float64], width: int) -> float:
