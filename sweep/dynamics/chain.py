@@ -220,10 +220,10 @@ class FiniteChain:
     def _moved(self, values: tuple[int, ...], change: Any, _: Any) -> tuple[int, ...] | None:
         moved = list(values)
         for index, amount in change.items():
-            if not 0 <= index < len(moved):
+            if not 0 <= index < len(values) or (after := values[index] + amount) < 0:
                 return None
-            moved[index] += amount
-        return None if min(moved) < 0 else self._fold(tuple(moved))
+            moved[index] = after
+        return self._fold(tuple(moved))
 
     def _moved_tail(self, values: tuple[int, ...], change: Any, own: Any) -> tuple[int, ...] | None:
         moved = [self.N, *values, 0]

@@ -1,5 +1,6 @@
 """Folding queue lengths by a symmetry: "none", "ring" (rotations and reflections) or "all"."""
 
+import functools
 import math
 import random
 from collections import Counter
@@ -8,6 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 Lengths = tuple[int, ...]
 
 
+# The neighbours of a state share most of their own neighbours.
+@functools.lru_cache(maxsize=2**14)
 def _fold_ring(lengths: Lengths) -> Lengths:
     top, size, best = max(lengths), len(lengths), lengths
     twice, first = lengths + lengths, -1

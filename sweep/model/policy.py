@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -297,9 +298,9 @@ class Policy(Model):
 
     def _departures(self, x: State, N: Any) -> Iterator[Jump]:
         speeds, rate = self.service_rates(N), self.queueing_system.server.departure_rate
-        for queue, length in enumerate(x):
+        for queue, (length, speed) in enumerate(zip(x.values, itertools.cycle(speeds))):
             if length:
-                yield Jump({queue: -1}, rate(speeds[queue % len(speeds)], length))
+                yield Jump({queue: -1}, rate(speed, length))
 
 
 class ExchangeablePolicy(Policy):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..model.policy import Policy
 from ..system.server import Server
-from .formulas import Array
 
 # The loss is a difference of two rates. Below this value it is rounding error.
 _ROUNDING = 1e-12
@@ -18,7 +18,7 @@ def job_metrics(
     policy: Policy,
     lam: float,
     speeds: Sequence[float],
-    terms: Sequence[Array],
+    terms: Sequence[Floats],
     mean_queue: Sequence[Any] | None = None,
 ) -> dict[str, list[float]]:
     """The mean sojourn of the jobs served, the loss, the throughput and the utilization.
@@ -51,13 +51,13 @@ def job_metrics(
     return {name: (series + 0.0).tolist() for name, series in found.items()}
 
 
-def utilization(policy: Policy, tail: Array) -> Any:
+def utilization(policy: Policy, tail: Floats) -> Any:
     """The fraction of the slots that are busy, from tails that count from k=1."""
     slots = policy.queueing_system.slots
     return tail[..., :slots].sum(axis=-1) / slots
 
 
-def _chance_of_service(server: Server, speed: float, depth: int) -> Array:
+def _chance_of_service(server: Server, speed: float, depth: int) -> Floats:
     """The probability that the k-th job at a server is served, over [phase, k − 1].
 
     Later jobs do not affect it.
@@ -73,7 +73,7 @@ def _chance_of_service(server: Server, speed: float, depth: int) -> Array:
     return chances[:, 1:]
 
 
-def _quotient(numerator: Array, denominator: Array) -> Array:
+def _quotient(numerator: Floats, denominator: Floats) -> Floats:
     """The quotient of two power series."""
     found = np.zeros(len(numerator))
     for n, term in enumerate(numerator):

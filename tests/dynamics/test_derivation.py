@@ -16,6 +16,7 @@ import sweep
 from sweep import DROP
 from sweep.dynamics.drift import drift_of
 from sweep.dynamics.record import dynamics_of
+from sweep.model.derivation.concrete import concrete_step
 
 TWO = "a, b = rng.integers(queues.N), rng.integers(queues.N)\n"
 ONE = "a = rng.integers(queues.N)\n"
@@ -200,3 +201,23 @@ def test_what_works_only_at_a_large_size_is_no_obstacle():
     rated = policy("return 0", sweep.Policy, tables=type(large).tables, rates=lambda *_: [])
     assert dynamics_of(rated).has_rates
     assert "not compared" in dynamics_of(rated).note
+
+
+class SkipsALongQueue(sweep.Policy):
+    """It looks at the lengths in only one of its states."""
+
+    def initial_state(self, N):
+        return [0]
+
+    def step(self, queues, state, rng):
+        turn = state[0]
+        state[0] = 1 - turn
+        if turn == 1 and queues[1] > 2:
+            return 0
+        return turn
+
+
+def test_a_law_is_reused_only_for_a_state_in_which_the_step_reads_no_length():
+    step = concrete_step(SkipsALongQueue(), 2)
+    asked = [((0, 0), (0,)), ((0, 0), (1,)), ((0, 5), (0,)), ((0, 5), (1,))]
+    assert [next(iter(step.law(*each))).queue for each in asked] == [0, 1, 0, 0]

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _BUDGET, _MOST_EXACT = 200_000, 1000
 # The most numbers drawn for one sampled arrival, and for all that are sampled from a state.
 _MOST_DRAWS, _ALL_DRAWS = 5000, 40_000
+_MOST_BLIND = 4096
 _NO_STATE = np.zeros(0, object)
 
 
@@ -51,6 +52,8 @@ class ConcreteStep:
         if initial.size and initial.dtype.kind == "f":
             raise NotAChain("its state holds real numbers")
         self.initial: tuple[int, ...] = tuple(map(int, initial.ravel()))
+        self._blind: dict[tuple[tuple[int, ...], bool, int], Law] = {}
+        """The laws that were found without a look at the lengths, by the other arguments."""
 
     def law(
         self,
@@ -64,15 +67,22 @@ class ConcreteStep:
 
         Without ``state``, the initial state for these lengths is used.
         """
+        key = () if state is None else tuple(state), exact, budget
+        if known := self._blind.get(key):
+            return dict(known)
         with self._plain:
             queues, before = self._queues(lengths), self._state(lengths, state)
-            if not self._plain.draws:
-                return {self._outcome(queues, before, None): 1}
 
             def run(replay: Replay[Law]) -> Law:
                 return {self._outcome(queues, before, Draws(replay, self._plain.number)): 1}
 
-            return Replay(run, _mix_exactly if exact else _mix, budget).fold()
+            if self._plain.draws:
+                law = Replay(run, _mix_exactly if exact else _mix, budget).fold()
+            else:
+                law = {self._outcome(queues, before, None): 1}
+        if key[0] and not queues.was_read and len(self._blind) < _MOST_BLIND:
+            self._blind[key] = dict(law)
+        return law
 
     def sample(
         self, lengths: Sequence[int], state: Sequence[int], draws: int, rng: random.Random
@@ -146,18 +156,21 @@ _mix_exactly = functools.partial(_mix, number=Fraction)
 
 class _Queues:
     def __init__(self, lengths: Sequence[int], speeds: Sequence[float]) -> None:
-        self.lengths, self.N, self._speeds = lengths, len(lengths), speeds
+        self._lengths, self.N, self._speeds = lengths, len(lengths), speeds
+        self.was_read = False
 
     @property
     def order(self) -> Sequence[int]:
         """For each queue, the key that decides which of two queues is shorter."""
-        return self.lengths
+        self.was_read = True
+        return self._lengths
 
     def __len__(self) -> int:
         return self.N
 
     def __getitem__(self, queue: int) -> int:
-        return self.lengths[queue if 0 <= queue < self.N else self.checked(queue)]
+        self.was_read = True
+        return self._lengths[queue if 0 <= queue < self.N else self.checked(queue)]
 
     def checked(self, queue: int) -> int:
         if not 0 <= (queue := operator.index(queue)) < self.N:

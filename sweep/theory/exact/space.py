@@ -128,17 +128,20 @@ class Space:
 
     def _keep(self, number: int) -> list[tuple[int, float]]:
         state, met, totals, row, falling = self._met[number], self._met, self._totals, [], 0.0
-        for target, rate in self.chain.transitions(state).items():
-            to = self._number.setdefault(target, len(met))
-            if to == len(met):
+        moves, numbered = self.chain.transitions(state), self._number.setdefault
+        count, total, add_target = len(met), totals[number], self._targets.append
+        for target, rate in moves.items():
+            to = numbered(target, count)
+            if to == count:
+                count += 1
                 met.append(target)
                 totals.append(sum(target[0]))
                 self._place.append(-1)
-            if totals[to] < totals[number]:
+            if totals[to] < total:
                 falling += rate
             row.append((to, rate))
-            self._targets.append(to)
-            self._rates.append(rate)
+            add_target(to)
+        self._rates.extend(moves.values())
         self._place[number] = len(self.states)
         self.states.append(state)
         self.falling.append(falling)
