@@ -64,7 +64,7 @@ def power_laws(
     metric: str | None,
     errors: Collection[str],
     estimator: str = "best",
-    min_N: int = 1,
+    min_N: int | str = 1,
 ) -> xr.Dataset:
     """As ``convergence``, for only some kinds of error."""
     ds = variables.with_all_dimensions(ds)

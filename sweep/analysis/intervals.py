@@ -54,12 +54,11 @@ def half_width(
     With one seed, and where ``pooled`` is true, it comes from the standard errors within cells.
     """
     seeds = count(values)
-    width: xr.Variable = quantile(seeds - 1) * error_between(values)
+    width = quantile(seeds - 1) * error_between(values)
     if (from_within := pooled | (seeds == 1)).any():
         within = quantile(CELL_FREEDOM * seeds) * error_within(values, errors)
         width = within.where(from_within).fillna(width)
-    width = width * widening(skew)
-    return width
+    return cast(xr.Variable, width * widening(skew))
 
 
 def root_sum_of_squares(values: xr.Variable) -> xr.Variable:
