@@ -49,7 +49,12 @@ def script(page):
             yield text
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(script(page))], ids=name)
+def marked(page):
+    """The guides run real studies, which take long."""
+    return pytest.param(page, marks=[pytest.mark.long] * (page.parent.name == "guides"))
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES if any(script(page))], ids=name)
 def test_the_examples_run(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join([PREAMBLE, *script(page)]))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

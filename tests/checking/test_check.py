@@ -96,6 +96,7 @@ def test_the_examples_pass(label):
 
 
 @pytest.mark.parametrize("model", [Ring, Pair, StepOnly])
+@pytest.mark.long
 def test_the_models_with_no_fault_planted_pass(model):
     found = sweep.check(model, N=[2, 4])
     assert outcomes(found)["jumps"] == "passed"
