@@ -298,7 +298,7 @@ class Policy(Model):
 
     def _departures(self, x: State, N: Any) -> Iterator[Jump]:
         speeds, rate = self.service_rates(N), self.queueing_system.server.departure_rate
-        for queue, (length, speed) in enumerate(zip(x.values, itertools.cycle(speeds))):
+        for queue, (length, speed) in enumerate(zip(x, itertools.cycle(speeds))):
             if length:
                 yield Jump({queue: -1}, rate(speed, length))
 

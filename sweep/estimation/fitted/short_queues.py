@@ -51,7 +51,6 @@ def add_short_queue_terms(
 
 def _idling(lengths: Int32s, rates: Floats, queue: int) -> float:
     """The generator on the indicator that a queue is idle."""
-    change: float = rates[1, queue] * (lengths[queue] == 1) - rates[0, queue] * (
-        lengths[queue] == 0
-    )
+    length = lengths[queue]
+    change: float = rates[1, queue] * (length == 1) - rates[0, queue] * (length == 0)
     return change
