@@ -101,7 +101,9 @@ def _write_netcdf(group: Group, path: Path) -> None:
 def _write_csv(group: Group, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, table in enumerate(_tables(group)):
-            table.rename(columns=for_spreadsheet).to_csv(
+            # Python writes the same digits as NumPy does, and is quicker.
+            reals = dict.fromkeys(table.select_dtypes("float64"), object)
+            table.astype(reals).rename(columns=for_spreadsheet).to_csv(
                 file, header=not number, index=False, lineterminator="\n"
             )
 
