@@ -177,6 +177,7 @@ def test_paths_and_overflow(visit, transient, overflow):
     assert min(estimates(drawn(page, "overflow"), "level").values()) < -1000
 
 
+@pytest.mark.long
 def test_it_follows_a_sweep_from_an_empty_store(visit, tmp_path):
     plan = kit.plan(seeds=1)
     with Writer(tmp_path / "live.zarr", plan) as writer:

@@ -58,6 +58,7 @@ class Sampler(sweep.Policy):
         return queues.shorter(drawn[0], drawn[1])
 
 
+@pytest.mark.long
 def test_a_step_may_make_lists():
     truth = sweep.exact("supermarket(d=2)", 2, 0.5).mean_queue
     assert agrees(simulate(Sampler, 2, 0.5, horizon=3e5)["mean_queue"], truth, within=0.03)

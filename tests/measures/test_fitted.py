@@ -145,6 +145,7 @@ def test_rates_that_mix_the_samples_get_no_fit(always):
     assert control_for(engine_for(Branching()), 20, 0.5, 1.0) is None
 
 
+@pytest.mark.long
 def test_unequal_speeds_under_an_exchangeable_step_get_a_fit():
     engine = engine_for(sweep.load_model("supermarket(d=2, speeds=[1.5, 0.5])"))
     engine.prepare(2, 0.4)

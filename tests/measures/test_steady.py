@@ -158,6 +158,7 @@ def test_a_billion_servers_run_in_little_memory():
     assert result.values["too_short"].data == 1
 
 
+@pytest.mark.long
 def test_auto_warmup_outlasts_a_slow_rise():
     # Without choice the ring is M/M/1 queues, but the engine has no theory that says so.
     found = over_seeds(Steady(horizon=20), "local_choice(choice=0)", 30_000, 0.9, seeds=3)

@@ -13,7 +13,7 @@ from running.processes import COMMAND, Python, assert_same, fragile, quiet_envir
 
 import sweep
 
-pytestmark = pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::sweep.SweepWarning")]
 RECONNECT = "RAY_gcs_rpc_server_reconnect_timeout_s"
 RAY = ("-m", "ray.scripts.scripts")
 # `ray start` makes no worker node while Ray is held to loopback. This is how ray.cluster_utils
@@ -82,7 +82,6 @@ json.dump(bundles, open("demand.json", "w"))
 """
 
 
-@pytest.mark.long
 def test_a_sweep_outlives_one_node_and_goes_on_with_one_that_joins(cluster, tmp_path):
     user, store = tmp_path / "user", tmp_path / "store"
     user.mkdir()
@@ -112,7 +111,6 @@ def test_a_sweep_outlives_one_node_and_goes_on_with_one_that_joins(cluster, tmp_
         assert all(address.is_loopback for address in set.union(*node.addresses()))
 
 
-@pytest.mark.long
 def test_a_submitted_job_runs_but_not_into_a_folder_that_would_vanish(cluster, tmp_path):
     cluster.some_worker()
     user, store = tmp_path / "user", tmp_path / "store"

@@ -25,6 +25,7 @@ from sweep.measures.steady import Steady
 pytestmark = pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
 
 
+@pytest.mark.long
 def test_a_sweep_that_is_killed_and_interrupted_leaves_nothing_behind_and_ends_the_same(
     tmp_path, short_folder, monkeypatch
 ):
