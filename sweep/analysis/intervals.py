@@ -17,11 +17,6 @@ CELL_FREEDOM = 31
 _UPPER = 0.975
 
 
-def count(values: xr.Variable) -> xr.Variable:
-    """The number of seeds that have a value."""
-    return _over_seeds(values, _count)
-
-
 def mean(values: xr.Variable) -> xr.Variable:
     """The mean over the seeds that have a value."""
     return _over_seeds(values, _mean)
@@ -39,8 +34,9 @@ def error_between(values: xr.Variable) -> xr.Variable:
 
 def error_within(values: xr.Variable, errors: xr.Variable) -> xr.Variable:
     """The standard error of the mean, from the errors within cells. NaN unless each has one."""
-    seeds, errors = count(values), errors.where(values.notnull())
-    return cast(xr.Variable, root_sum_of_squares(errors).where(count(errors) == seeds) / seeds)
+    seeds, errors = values.count("seed"), errors.where(values.notnull())
+    complete = errors.count("seed") == seeds
+    return cast(xr.Variable, root_sum_of_squares(errors).where(complete) / seeds)
 
 
 def half_width(
@@ -53,7 +49,7 @@ def half_width(
 
     With one seed, and where ``pooled`` is true, it comes from the standard errors within cells.
     """
-    seeds = count(values)
+    seeds = values.count("seed")
     width = quantile(seeds - 1) * error_between(values)
     if (from_within := pooled | (seeds == 1)).any():
         within = quantile(CELL_FREEDOM * seeds) * error_within(values, errors)

@@ -13,7 +13,7 @@ from . import doubts, intervals, series
 from .intervals import error_between, error_within, mean, root_sum_of_squares
 from .remarks import Cause
 from .series import Series
-from .variables import LOG, finished, ladder_name, main_results, theory
+from .variables import LOG, finished, ladder_name, main_results, predates_bias_bounds, theory
 
 _ESTIMATORS = ("best", "plain", "control variate")
 # A relative standard error above this means that fewer than about 100 episodes were seen.
@@ -157,8 +157,7 @@ def _judge(
     gaps = plain.values - control.values
     width = intervals.half_width(gaps, plain.errors + control.errors, pooled=True)
     apart = _apart(mean(gaps), _FROM_OTHER * width + control.bias, mean(plain.values))
-    # Cells without a relaxation time were written before the truncation bias was stored.
-    older = (finished(ds, "relaxation_time").isnull() & control.errors.notnull()).any("seed")
+    older = (predates_bias_bounds(ds) & control.errors.notnull()).any("seed")
     return better, apart, older & (own < _NOISELESS * abs(mean(control.values)))
 
 

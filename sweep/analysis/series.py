@@ -9,7 +9,7 @@ import xarray as xr
 from ..metrics.quantiles import LEVELS, NAMED
 from .intervals import CELL_FREEDOM, error_between, error_within, mean, quantile
 from .pooling import pooled_quantile
-from .variables import LOG, finished, ladder_name, named_quantiles
+from .variables import LOG, finished, ladder_name, named_quantiles, predates_bias_bounds
 
 
 class Series(NamedTuple):
@@ -43,7 +43,7 @@ def stored(ds: xr.Dataset, name: str) -> Series:
     errors, bias = finished(ds, f"{name}_se"), finished(ds, f"{name}_bias")
     if bias.notnull().any():
         # A cell without a bound has no bias, unless it was written before bounds were stored.
-        unbiased = bias.isnull() & values.notnull() & finished(ds, "relaxation_time").notnull()
+        unbiased = bias.isnull() & values.notnull() & ~predates_bias_bounds(ds)
         bias = bias.where(~unbiased, 0)
     return Series(values, errors, mean(bias).fillna(0))
 

@@ -122,6 +122,11 @@ def finished(ds: xr.Dataset, name: str) -> xr.Variable:
     return cast(xr.Variable, values.astype(float, copy=False).where(done))
 
 
+def predates_bias_bounds(ds: xr.Dataset) -> xr.Variable:
+    """The cells written before bias bounds were stored. They have no relaxation time either."""
+    return cast(xr.Variable, finished(ds, "relaxation_time").isnull())
+
+
 def in_state(ds: xr.Dataset, status: int) -> xr.Variable:
     """The cells that have this status."""
     return ds.variables["status"] == status

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -298,9 +297,9 @@ class Policy(Model):
 
     def _departures(self, x: State, N: Any) -> Iterator[Jump]:
         speeds, rate = self.service_rates(N), self.queueing_system.server.departure_rate
-        for queue, (length, speed) in enumerate(zip(x, itertools.cycle(speeds))):
+        for queue, length in enumerate(x):
             if length:
-                yield Jump({queue: -1}, rate(speed, length))
+                yield Jump({queue: -1}, rate(speeds[queue % len(speeds)], length))
 
 
 class ExchangeablePolicy(Policy):
