@@ -95,6 +95,7 @@ def limit(model: str | Model, lam: float) -> Limit:
         logs = np.append(0, log_tail(model, lam)) / math.log(10)
     slow = dynamics.policy._bottleneck(None) if dynamics.policy else None
     bound = "the capacity is an upper bound" if slow and not slow.sharp else None
+    states = [*map(dict, _observed_states(model, lam))]  # copies, since the cache keeps its own
     return Limit(
         mean_queue=observables.get("mean_queue", {}).get("limit"),
         tail=np.append(1, levels) if is_tail else None,
@@ -105,7 +106,7 @@ def limit(model: str | Model, lam: float) -> Limit:
         log10_tail=logs,
         observables=observables,
         note="; ".join(filter(None, [several_states(model, lam), found.note, bound])) or None,
-        stable_states=states if len(states := _observed_states(model, lam)) > 1 else None,
+        stable_states=states if len(states) > 1 else None,
         metrics=_terms(metrics, first) or None,
         capacity=model.load_limit(None) if slow else None,
     )
